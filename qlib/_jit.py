@@ -12,6 +12,10 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # These packages hold no kernel, and the contracts on imports keep every kernel from reading them.
 _ABOVE_THE_KERNELS = {"check", "cli", "data", "publishing", "teaching"}
 
+# numba's runtime counts the references to each array that is passed to a helper. Inside a loop
+# that can double its time, so only kernels that create arrays get the runtime.
+_NO_REFERENCE_COUNTS = {"_nrt": False}
+
 try:
     import numba
     import numba.extending
@@ -22,13 +26,31 @@ except ImportError:
 
 
 def compiled(kernel: Kernel) -> Kernel:
-    """Compile a function on its first call, and keep the machine code on disk."""
+    """Compile a function on its first call. It may fill arrays, but not create or return them."""
+    return _compile(kernel, _NO_REFERENCE_COUNTS)
+
+
+def compiled_with_new_arrays(kernel: Kernel) -> Kernel:
+    """As `compiled`, for a kernel that creates arrays. Passing them to helpers can be slow."""
+    return _compile(kernel, {})
+
+
+def inlined(helper: Kernel) -> Kernel:
+    """Let kernels call a helper at no cost. It may fill arrays, but not create or return them."""
+    if not HAVE_NUMBA:
+        return helper
+    options = {"forceinline": True, "error_model": "numpy", **_NO_REFERENCE_COUNTS}
+    return cast(Kernel, numba.extending.register_jitable(**options)(helper))
+
+
+def _compile(kernel: Kernel, options: dict[str, Any]) -> Kernel:
+    """Keep the machine code on disk, if there is somewhere to write it."""
     if not HAVE_NUMBA:
         return kernel
     # numba names its cache after the kernel, and empties it only when the kernel's own file
     # changes. A helper or a constant in another file could then be upgraded, and never be used.
     kernel.__qualname__ = f"{kernel.__name__}_v{_source_digest()}"
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
     try:
         fast = numba.njit(cache=True, **options)(kernel)
         _remove_stale_code(fast.stats.cache_path)
@@ -40,15 +62,6 @@ def compiled(kernel: Kernel) -> Kernel:
     if get_origin(returned) is tuple and "ndarray" in str(returned):
         return cast(Kernel, _interruptible(fast))
     return cast(Kernel, fast)
-
-
-def inlined(helper: Kernel) -> Kernel:
-    """Let kernels call a helper at no cost. It may fill arrays, but not create or return them."""
-    if not HAVE_NUMBA:
-        return helper
-    # Without numba's runtime there are no reference counts to keep for each array that is passed.
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
-    return cast(Kernel, numba.extending.register_jitable(**options)(helper))
 
 
 @cache

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qlib._jit import compiled
+from qlib._jit import compiled_with_new_arrays
 from qlib._validate import Floats, Ints, Seed
 from qlib.models.features import ANY_SERVICE, Coverage, Feature
 from qlib.models.line import Line, buffer_sizes
@@ -89,7 +89,7 @@ def _run_forwards(S: Floats, scale: Floats, K: Ints) -> Floats:
     return T
 
 
-@compiled
+@compiled_with_new_arrays
 def _walk_back(T: Floats, S: Floats, scale: Floats, K: Ints) -> tuple[Floats, Ints]:
     """Return the sum of each machine's S on the solid arcs of the longest path, and its nodes."""
     machines, jobs = S.shape

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from qlib import _validate as validate
 from qlib import limits
-from qlib._jit import compiled
+from qlib._jit import compiled_with_new_arrays
 from qlib._validate import Floats, Ints, Seed
 from qlib.distributions import TimeLike
 from qlib.errors import ModelError
@@ -31,7 +31,7 @@ from qlib.optimization.fixed_draws import FixedDraws
 from qlib.simulation.streams import root_seed
 
 
-@compiled
+@compiled_with_new_arrays
 def merge(S: Floats, scale: Floats, K: int) -> tuple[Floats, Floats, Ints]:
     """Return each job's A, T and feeder, with each machine's services multiplied by its scale."""
     machines, jobs = S.shape

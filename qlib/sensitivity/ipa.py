@@ -22,7 +22,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from qlib._jit import compiled, inlined
+from qlib._jit import compiled, compiled_with_new_arrays, inlined
 from qlib._validate import Floats, Ints
 from qlib.models import features
 from qlib.models.features import Coverage, Feature
@@ -221,7 +221,7 @@ def _trace_back(T: Floats, S: Floats, K: Ints, needed: NDArray[np.bool_], path: 
     return length
 
 
-@compiled
+@compiled_with_new_arrays
 def _propagate_down_a_line(dT: Floats, jobs_done: int, S: Floats, path: Ints) -> Floats:
     """Apply (5.7) and (5.8) along the path. Return the perturbation of the jobs' time in line."""
     machines, jobs = S.shape

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlib._jit import compiled, inlined
+from qlib._jit import compiled_with_new_arrays, inlined
 from qlib._validate import Floats, Ints
 from qlib.models import features
 from qlib.models.features import Coverage, Feature
@@ -41,7 +41,7 @@ JOBS, TIME, TIME_IN_LINE = range(3)
 RATIOS = {"throughput": (JOBS, TIME), "L": (TIME_IN_LINE, TIME), "W": (TIME_IN_LINE, JOBS)}
 
 
-@compiled
+@compiled_with_new_arrays
 def depart(T: Floats, S: Floats, scale: Floats, K: Ints) -> Floats:
     """Fill in T, with each machine's services multiplied by its scale. Return the times blocked."""
     machines, jobs = S.shape

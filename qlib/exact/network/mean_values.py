@@ -14,7 +14,7 @@ Nothing is subtracted, and one sweep gives the means where the convolution needs
 
 import numpy as np
 
-from qlib._jit import compiled
+from qlib._jit import compiled_with_new_arrays
 from qlib._validate import Floats, Ints
 from qlib.exact.network.measures import Averages
 from qlib.models.network import Network
@@ -38,7 +38,7 @@ def mean_value_analysis(network: Network) -> Averages:
     return averages
 
 
-@compiled
+@compiled_with_new_arrays
 def _recursion(d: Floats, d_single: Floats, M: Ints) -> tuple[Floats, Floats, Floats]:
     """Return each class's throughput, and the count and the utilization that it finds on arrival.
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qlib import limits
-from qlib._jit import compiled, inlined
+from qlib._jit import compiled_with_new_arrays, inlined
 from qlib._validate import Floats, Ints
 from qlib.errors import NotApplicableError
 
@@ -229,7 +229,7 @@ class Moves(NamedTuple):
     full: int  # the column in which n = c
 
 
-@compiled
+@compiled_with_new_arrays
 def _forward(
     x: Floats,
     moves: Moves,

@@ -6,7 +6,8 @@ from qlib._jit import compiled
 from qlib._validate import Floats, Ints
 from qlib.simulation.station.record import Count
 
-AHEAD = 4  # departures that `_merge` looks at together; their array needs that many spare places
+AHEAD = 6  # departures that are looked at together; their array needs that many spare places
+LANES = 4  # parts of a stretch that are searched side by side
 
 
 def number_present(
@@ -23,52 +24,68 @@ def number_present(
     `departed[i]` of them come before arrival i, so that a service of no length ends after it
     begins.
     """
-    times = np.empty(len(t) + len(departures))
-    levels = np.empty(len(times), dtype=np.int64)
     places = np.empty(len(t), dtype=np.int64)
-    _merge(t, departures, present, tie, admitted, departed, times, levels, places)
-    events = places[-1] + 1
-    return Count(times[:events], levels[:events], places, admitted)
+    lane_length = -(-len(t) // LANES)
+    gone = departures.searchsorted(t[::lane_length])
+    _place_arrivals(t, departures, tie, lane_length, gone, places)
+    if departed is not None:
+        np.minimum(places, departed + np.arange(len(t)), out=places)
+
+    times = np.empty(places[-1] + 1)
+    levels = np.empty(len(times), dtype=np.int64)
+    _merge(t, departures, places, admitted, present, times, levels)
+    return Count(times, levels, places, admitted)
+
+
+@compiled
+def _place_arrivals(
+    t: Floats, departures: Floats, tie: float, lane_length: int, gone: Ints, places: Ints
+) -> None:
+    """Give arrival i the place i + searchsorted(departures, t[i] + tie, "right") in the log.
+
+    This is several times as fast as numpy's search. Each arrival counts on from the one before, a
+    few departures at once, so that the processor has no branch to guess. Lanes take turns, so that
+    it need not wait for one count before it starts the next. `gone` holds each lane's count.
+    """
+    for step in range(lane_length):
+        for lane in range(LANES):
+            i = lane * lane_length + step
+            if i >= len(t):
+                break
+            now = t[np.uint64(i)] + tie  # an unsigned index needs no test for being negative
+            count = gone[lane]
+            leaving = AHEAD
+            while leaving == AHEAD:
+                leaving = 0
+                for ahead in range(AHEAD):
+                    leaving += departures[np.uint64(count + ahead)] <= now
+                count += leaving
+            gone[lane] = count
+            places[np.uint64(i)] = i + count
 
 
 @compiled
 def _merge(
     t: Floats,
     departures: Floats,
-    present: int,
-    tie: float,
+    places: Ints,
     admitted: Ints | None,
-    departed: Ints | None,
+    present: int,
     times: Floats,
     levels: Ints,
-    places: Ints,
 ) -> None:
-    """Fill in the log.
+    """Fill in the log: first each event's change in the number present, then their running sum."""
+    for event in range(len(levels)):
+        levels[event] = -1
+    for i in range(len(t) - 1):
+        levels[np.uint64(places[i])] = 1 if admitted is None else admitted[i]
+    levels[-1] = 0  # the end of the stretch
 
-    How many leave before each arrival is as good as random, and a branch on it would often be
-    guessed wrong. So the next few departures are logged regardless, and those that have not
-    happened yet are written over.
-    """
-    gone = np.uint64(0)  # unsigned, so that an index needs no test for being negative
-    for arrival in range(len(t)):
-        now = t[arrival]
-        leaving = AHEAD
-        while leaving == AHEAD:
-            leaving = 0
-            for step in range(AHEAD):
-                departure = departures[gone + np.uint64(step)]
-                event = gone + np.uint64(arrival + step)
-                times[event] = departure if departure < now else now
-                levels[event] = present - 1 - step
-                leaving += departure <= now + tie
-            if departed is not None:
-                leaving = min(leaving, departed[arrival] - int(gone))
-            gone += np.uint64(leaving)
-            present -= leaving
-
-        if arrival < len(t) - 1:
-            present += 1 if admitted is None else admitted[arrival]
-        event = gone + np.uint64(arrival)
-        places[arrival] = event
-        times[event] = now
+    come = 0
+    for event in range(len(levels)):
+        arrival = t[np.uint64(come)]
+        departure = departures[np.uint64(event - come)]
+        times[event] = departure if departure < arrival else arrival
+        come += levels[event] >= 0
+        present += levels[event]
         levels[event] = present

@@ -178,9 +178,8 @@ class RecursionEngine:
 
     def _close(self, servers: Servers, until: float, end: float) -> Floats:
         """Return the departures up to `until`, and carry the later ones to the next stretch."""
-        F = np.sort(
-            servers.F[: servers.sizes[IN_USE]]
-        )  # which is a heap, in an array of any length
+        # Sorted, it is a heap in an array of any length.
+        F = np.sort(servers.F[: servers.sizes[IN_USE]])
         freed = F.searchsorted(until, side="right")
         listed = servers.sizes[LISTED] + freed
         departures = servers.departures

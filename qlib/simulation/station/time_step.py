@@ -11,7 +11,7 @@ import numpy as np
 
 from qlib import _validate as validate
 from qlib import limits
-from qlib._jit import compiled
+from qlib._jit import compiled_with_new_arrays
 from qlib._validate import Floats, Ints
 from qlib.errors import ModelError, NotApplicableError, UnstableError
 from qlib.models import features
@@ -153,7 +153,7 @@ class TickEngine:
         return ticks
 
 
-@compiled
+@compiled_with_new_arrays
 def _tick(
     comes: Ints, sizes: Ints, needs: Ints, servers: int, capacity: int, whole_batches: bool
 ) -> tuple[Floats, Ints, Ints, Ints, Ints]:
