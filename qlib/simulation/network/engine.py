@@ -204,8 +204,9 @@ class NetworkEngine:
         self._state.used[key] = 0
 
     def _refill(self) -> None:
-        for key in np.argwhere(self._state.used == self._state.draws.shape[-1]).tolist():
-            self._draw(tuple(key))
+        used_up = (self._state.used == self._state.draws.shape[-1]).nonzero()
+        for key in zip(*(axis.tolist() for axis in used_up), strict=True):
+            self._draw(key)
         self._state.clock["out_of_draws"] = False
 
     def _grow(self, extra: int) -> None:
@@ -230,7 +231,7 @@ def _uniforms(n: int, rng: np.random.Generator) -> Floats:
 
 
 def _levels_seen(times: Floats) -> Occupancy:
-    (seen,) = times.nonzero()
+    (seen,) = (times > 0).nonzero()
     if len(seen) == 0:
         return Occupancy(0, np.zeros(1))
     return Occupancy(int(seen[0]), times[seen[0] : seen[-1] + 1].copy())

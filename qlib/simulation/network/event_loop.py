@@ -169,8 +169,8 @@ def _route(state: State, who: int) -> int:
     k = state.customers[who].station
     uniform = draw(state, ROUTE, r, k)
     j = 0
-    while j < len(state.stations) and uniform >= state.routes[r, k, j]:
-        j += 1
+    for passed in range(len(state.stations)):  # stopping early would be a branch to guess
+        j += uniform >= state.routes[r, k, passed]
     return j
 
 
