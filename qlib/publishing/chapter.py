@@ -118,6 +118,17 @@ def prose_of(source: str) -> str:
     return blank(_DISPLAY, _without_code(source))
 
 
+def displays_in(source: str, cell: int = 0) -> list[Display]:
+    displays = []
+    for found in _DISPLAY.finditer(_without_code(source)):
+        inside = found["dollars"] or found["body"] or found["brackets"] or found["fenced"] or ""
+        start, end = found.span("environment" if found["environment"] else 0)
+        tag = _TAG.search(inside)
+        latex = _TAG.sub("", inside, count=1).strip()
+        displays.append(Display(cell, start, end, tag[1] if tag else None, latex))
+    return displays
+
+
 class Chapter:
     """A notebook with its outputs. `name` is its path in the book, without the ending.
 
@@ -146,17 +157,7 @@ class Chapter:
 
     @cached_property
     def displays(self) -> list[Display]:
-        displays = []
-        for index, source in self.markdown.items():
-            for found in _DISPLAY.finditer(_without_code(source)):
-                inside = (
-                    found["dollars"] or found["body"] or found["brackets"] or found["fenced"] or ""
-                )
-                start, end = found.span("environment" if found["environment"] else 0)
-                tag = _TAG.search(inside)
-                latex = _TAG.sub("", inside, count=1).strip()
-                displays.append(Display(index, start, end, tag[1] if tag else None, latex))
-        return displays
+        return [one for cell, source in self.markdown.items() for one in displays_in(source, cell)]
 
     @cached_property
     def records(self) -> list[dict[str, Any]]:

@@ -1,19 +1,14 @@
 """The tables that are made from the chapters: their formulas, and what is checked."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
 
 from qlib.publishing import links
-from qlib.publishing.chapter import STANDINGS, Chapter, Result
+from qlib.publishing.chapter import STANDINGS, Chapter, Result, displays_in
 
 FORMULAS_PLACE = "% The formulas go here."
 COUNTS_PLACE = "% The counts go here."
-NUMBERED = re.compile(
-    r"^\\begin\{equation\*\}(?:(?!\\end\{equation).)*\\tag\{([^{}]*)\}\s*\\end\{equation\*\}",
-    re.MULTILINE | re.DOTALL,
-)
 
 
 def formula_table(chapter: Chapter, page: str) -> str:
@@ -36,16 +31,21 @@ def _row(chapter: Chapter, result: Result, page: str) -> str:
         f'{title} <span class="qlib-standing">{result.standing}</span>',
         '</div><div role="cell">',
         result.hypotheses,
-        NUMBERED.sub(_with_movable_number, result.conclusion),
+        _with_movable_numbers(result.conclusion),
         "</div></div>",
     ]
     return "\n\n".join(parts)
 
 
-def _with_movable_number(display: re.Match[str]) -> str:
+def _with_movable_numbers(source: str) -> str:
     """On a phone the number goes under the formula, as it does in the chapter."""
-    number = f'<p class="qlib-tag">({escape(display[1])})</p>'
-    return f'\n\n<div class="qlib-restated">\n\n{display[0]}\n\n{number}</div>\n\n'
+    for display in reversed(displays_in(source)):
+        if display.number:
+            formula = source[display.start : display.end]
+            number = f'<p class="qlib-tag">({escape(display.number)})</p>'
+            boxed = f'\n\n<div class="qlib-restated">\n\n{formula}\n\n{number}</div>\n\n'
+            source = source[: display.start] + boxed + source[display.end :]
+    return source
 
 
 def book_of_formulas(chapters: Sequence[Chapter], page: str) -> str:

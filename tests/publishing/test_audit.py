@@ -1,8 +1,11 @@
+import re
+
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from qlib.publishing.audit import faults
 from qlib.publishing.chapter import Chapter
+from qlib.publishing.tables import formula_table
 
 
 def formula(number, kind="definition"):
@@ -87,3 +90,13 @@ def test_a_phrase_stands_once_in_its_own_section():
     assert audit("# One\n\nA buffer of\n55.", check, "## Two\n\nAlso of 55.") == ""
     assert "says 2 times" in audit("One of 55.", check, "Another of 55.")
     assert "does not say" in audit("# One\n\nof 55", "## Two", check)
+
+
+@pytest.mark.parametrize("form", ["$$%s$$", r"\begin{equation*}%s\end{equation*}"])
+def test_the_table_of_formulas_can_move_the_number_of_any_display(form):
+    displays = [form % r"x = 1 \tag{1.1}", form % "y = 2", form % r"z = 3 \tag{1.2}"]
+    text = "\n\n".join(["**Result 1.1. Three.** Always,", *displays, "*Proved here.*"])
+    box = new_markdown_cell(text, metadata={"tags": ["result"]})
+    table = formula_table(Chapter("mine", new_notebook(cells=[box])), "mine")
+    assert all(display in table for display in displays)
+    assert re.findall(r'qlib-tag">\((.*?)\)', table) == ["1.1", "1.2"]
