@@ -17,6 +17,8 @@ from qlib.data.recorded import Recorded
 from qlib.data.schedules import DaySchedule, Planner, WhatIf
 from qlib.models.servers import ServerSchedule
 from qlib.optimization.staffing import Staffing
+from qlib.results.estimate import Estimate
+from qlib.simulation.output.diagnostics.events import Tail
 from qlib.simulation.output.intervals import ratio
 
 
@@ -115,12 +117,21 @@ class Adviser:
             ),
         )
 
+    def _service_levels(self, trial: Totals) -> Estimate:
+        """A period in which nobody was late still gets an interval, as in `simulate_over_time`."""
+        days = len(trial.arrived)
+        arrived = trial.arrived.sum(axis=0)
+        present = (trial.busy + trial.wait.sum(axis=0)) / (days * np.diff(self.periods.edges))
+        late_together = np.clip(arrived / days, 1, 1 + present)
+        level = ratio(trial.in_time, trial.arrived, 0.95, most=1)
+        return Tail(cluster=late_together).bounded(level, arrived, np.asarray(self.question.within))
+
     def _table(self, plan: _Plan) -> pd.DataFrame:
         trial = plan.trial
         servers = plan.servers * plan.open
         on_duty = len(trial.arrived) * servers * np.diff(self.periods.edges)
         simulated = trial.arrived.sum(axis=0)
-        level = ratio(trial.in_time, trial.arrived, 0.95, most=1)
+        level = self._service_levels(trial)
         columns = {
             "servers": servers,
             "service_level": np.where(simulated > 0, level.value, np.nan),

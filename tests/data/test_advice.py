@@ -12,6 +12,7 @@ from scipy import stats
 
 import qlib
 from qlib.check import close
+from qlib.data import schedules
 from qlib.data.kinds import kinds_of_day, select_days
 from qlib.data.patience import patience_of
 from qlib.data.periods import Periods
@@ -296,3 +297,27 @@ def test_one_schedule_that_misses_is_a_miss(advice):
     schedules = dict(advice.schedules)
     schedules["Saturday"] = replace(schedules["Saturday"], replayed_level=0.79)
     assert not replace(advice, schedules=schedules).meets_target
+
+
+@pytest.mark.slow
+def test_a_period_in_which_nobody_was_late_still_has_an_interval():
+    log = qlib.read_log(calls([1], servers=20))
+    (one,) = qlib.analyze_log(log, period=HOUR, within=HOUR, rng=1).schedules.values()
+    faultless = one.periods[one.periods["service_level"] == 1]
+    assert len(faultless)
+    # Even independent customers, on as many days as are ever tried, would leave this much doubt.
+    customers = 1.2 * schedules.MOST_DAYS * faultless["arrivals"]
+    assert (faultless["low"] < stats.beta.ppf(0.025, customers, 1)).all()
+    assert (faultless["low"] > 0.9).all()
+
+
+@pytest.mark.parametrize("cell", ["see log", "-12"])
+def test_a_wait_that_cannot_be_read_is_unknown_and_noted(cell, tmp_path):
+    table = calls([1]).astype({"wait_s": object})
+    table.loc[7, "wait_s"] = cell
+    table.loc[9, "wait_s"] = ""
+    table.to_csv(tmp_path / "calls.csv", index=False)
+    log = qlib.read_log(tmp_path / "calls.csv")
+    assert len(log.arrival_times) == len(table)
+    (note,) = [note for note in log.notes if "could not be read" in note]
+    assert "1 cell" in note and cell in note and "line 9)" in note

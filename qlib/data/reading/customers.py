@@ -11,7 +11,7 @@ from qlib.data.reading import doubts, labels, names, outcomes
 from qlib.data.reading.durations import holds_plain_numbers
 from qlib.data.reading.ledger import Ledger
 from qlib.data.reading.options import OFF, Options
-from qlib.data.reading.questions import Question, counted, flag, quoted
+from qlib.data.reading.questions import Question, counted, flag, listed, quoted
 from qlib.data.reading.records import Records
 from qlib.data.reading.roles import LABELS, Roles
 from qlib.data.reading.table import Table
@@ -215,7 +215,24 @@ class CustomerReader:
         waits = np.full(self.rows, np.nan)
         for source in sources:
             waits = np.where(np.isnan(waits) & (source >= 0), source, waits)
-        return None if np.isnan(waits).all() else waits
+        if np.isnan(waits).all():
+            return None
+        for index, rows in [(roles.wait, ~abandoned), (roles.abandon_wait, abandoned)]:
+            if index is not None:
+                self._note_unread_waits(index, rows & np.isnan(waits), rows & ~np.isnan(waits))
+        return waits
+
+    def _note_unread_waits(self, index: int, unknown: Flags, known: Flags) -> None:
+        """Such a row is still demand, so it is kept. If none is known, the column was not used."""
+        column = self.table[index]
+        unread = np.flatnonzero(unknown & ~column.blank & self.ledger.kept)
+        if len(unread) and known.any():
+            lines = listed([self.table.lines[row] for row in unread], 5)
+            self.notes.append(
+                f"{self._name(index)} has {counted(len(unread), 'cell')} that could not be read as "
+                f"a wait, such as {quoted(column.values[unread[0]])} ({self.table.place} {lines}); "
+                "those customers are kept, and their waits are unknown"
+            )
 
     def _waits_until_start(self, abandoned: Flags) -> Floats:
         assert self.roles.arrival is not None and self.roles.start is not None
