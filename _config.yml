@@ -37,7 +37,7 @@ sphinx:
     html_context:
       default_mode: auto
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]] # so that "L, Lq" can share an entry
     napoleon_use_rtype: false
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -16,7 +16,7 @@ CUSTOMERS = 10**11
 """Customers in one call of `simulate`, over all its replications."""
 
 PRESENT = 10**7
-"""Customers that a simulation holds at once: those present, or one replication of
+"""Customers that a simulation holds at once. They are those present, or one replication of
 `simulate_over_time`."""
 
 SOLVED_PRESENT = 100_000
@@ -76,8 +76,8 @@ CLASS_STATIONS = 5_000
 """Classes times stations in a `Network`."""
 
 BLOCK = 1_000
-"""States in one block of the matrix-geometric method: arrival phases, times the ways to spread the
-servers over the service phases, times the largest batch."""
+"""States in one block of the matrix-geometric method. That is the arrival phases, times the ways
+to spread the servers over the service phases, times the largest batch."""
 
 FITTED_PHASES = 200
 """Phases of a `Coxian.fit`."""

@@ -147,7 +147,7 @@ class Log(Display):
 
     @property
     def observed_services(self) -> Floats:
-        """The service times that were really measured: none that were lent or made up."""
+        """The service times that were really measured, and none that were lent or made up."""
         if not self.paired:
             return self.service_times
         if self.intervals is not None:

@@ -206,7 +206,7 @@ class Queue:
 
     @cached_property
     def offered_load(self) -> float:
-        """The arrival rate times the mean service time: the servers busy, if nobody is lost."""
+        """The arrival rate times the mean service time, or the servers busy if nobody is lost."""
         return sum(one.arrival_rate * one.service.mean for one in self.classes)
 
     @cached_property

@@ -77,7 +77,7 @@ class Staffing(TableDisplay):
 
     @property
     def rostered(self) -> Ints:
-        """How many to roster for that: `servers` over 1 - `shrinkage`, rounded up."""
+        """How many to roster, which is `servers` over 1 - `shrinkage`, rounded up."""
         return np.ceil(self.servers / (1 - self.shrinkage) - 1e-9).astype(np.int64)
 
     def to_frame(self) -> "pd.DataFrame":

@@ -136,6 +136,14 @@ def test_every_link_within_the_book_arrives():
     assert broken == []
 
 
+def test_the_reference_takes_no_name_or_sentence_for_a_type():
+    """Napoleon does that to an attribute's summary with a colon, and to `:ivar L, Lq:`."""
+    page = (ROOT / "_build" / "html" / "book" / "api.html").read_text(encoding="utf-8")
+    text = re.sub(r"<[^>]+>", "", page)
+    assert "L, Lq" in text
+    assert re.findall(r"^Type:.*|\w+ \([\w, ]+,\) –", text, flags=re.MULTILINE) == []
+
+
 def test_every_link_to_the_library_s_code_arrives():
     html = ROOT / "_build" / "html"
     links = set()
