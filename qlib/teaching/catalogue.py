@@ -151,11 +151,24 @@ def _needed(statements: list[ast.stmt]) -> set[int]:
     return {index for index, _ in seen}
 
 
+class _AsGenerators(ast.NodeTransformer):
+    """From Python 3.12, symtable lists a comprehension's own variables among those around it."""
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        match node := self.generic_visit(node):
+            case ast.ListComp(element, loops) | ast.SetComp(element, loops):
+                return ast.GeneratorExp(element, loops)
+            case ast.DictComp(key, value, loops):
+                return ast.GeneratorExp(ast.Tuple([key, value], ast.Load()), loops)
+        return node
+
+
 class _Uses:
     """The global names that a statement binds, changes in place, reads now, and may read later."""
 
     def __init__(self, statement: ast.stmt) -> None:
-        table = symtable.symtable(ast.unparse(statement), "cell", "exec")
+        scoped = _AsGenerators().visit(ast.parse(ast.unparse(statement)))
+        table = symtable.symtable(ast.unparse(scoped), "cell", "exec")
         nested = _nested_globals(table)
         self.binds: set[str] = set()
         self.changes: set[str] = set()

@@ -80,3 +80,11 @@ def test_a_heading_keeps_text_as_text(tmp_path):
     given = {"title": "<b>", "model": "a < b"}
     heading = only_demo(tmp_path, "**Predict** <i>.", qlib=given).heading()
     assert all(text in heading for text in ("&lt;b&gt;", "a &lt; b", "Predict &lt;i&gt;."))
+
+
+@pytest.mark.parametrize("loop", ["[n for n in 'a']", "{n for n in 'a'}", "{n: 0 for n in 'a'}"])
+def test_the_variable_of_a_comprehension_hides_no_name_that_a_demo_needs(tmp_path, loop):
+    code = f'n = 3\nother = {loop}\n@demo("Demo 9.1. A line.", alt="")\ndef line(): return n'
+    nbformat.write(new_notebook(cells=[new_code_cell(code)]), tmp_path / "mine.ipynb")
+    (demo,) = find_demos(tmp_path)
+    assert "n = 3" in demo.code() and "other" not in demo.code()
