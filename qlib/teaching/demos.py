@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
+from PIL.Image import Image
 
 from qlib import _validate as validate
 from qlib import limits
 from qlib.errors import ModelError
+from qlib.teaching import figures
 from qlib.teaching.figures import Still, caption_tag, data_uri, image_tag, show
 
 if TYPE_CHECKING:
@@ -182,12 +184,7 @@ class Demo:
         if (position, dpi) not in self._frames:
             pairs = zip(self.controls.items(), position, strict=True)
             fig = self(**{name: control.values[index] for (name, control), index in pairs})
-            # Reusing the opening layout halves the drawing time, and keeps the axes still.
-            if len(fig.axes) == len(self._opening.axes):
-                fig.set_layout_engine("none")
-                for axes, model in zip(fig.axes, self._opening.axes, strict=True):
-                    axes.set_position(model.get_position())
-            self._frames[position, dpi] = data_uri(fig, dpi)
+            self._frames[position, dpi] = figures.encode(_render_like(self._opening, fig, dpi))
         return self._frames[position, dpi]
 
     def _ipython_display_(self) -> None:
@@ -214,6 +211,26 @@ class Demo:
         uri = self.frame(position, dpi)
         assert self._opening is not None
         return image_tag(self._opening, uri, self._alt) + caption_tag(self._caption)
+
+
+def _render_like(opening: Figure, fig: Figure, dpi: int) -> Image:
+    """Reusing the opening layout halves the drawing time, and keeps the axes still.
+
+    A frame whose labels need more room gets a layout of its own.
+    """
+    own_layout = fig.get_layout_engine()
+    if len(fig.axes) != len(opening.axes):
+        return figures.render(fig, dpi)
+    fig.set_layout_engine("none")
+    for axes, model in zip(fig.axes, opening.axes, strict=True):
+        in_layout = axes.get_in_layout()
+        axes.set_position(model.get_position())
+        axes.set_in_layout(in_layout)
+    picture = figures.render(fig, dpi)
+    if own_layout and figures.is_cut_off(fig, picture):
+        fig.set_layout_engine(own_layout)
+        return figures.render(fig, dpi)
+    return picture
 
 
 def demo(caption: str, *, alt: str, **controls: Slider) -> Callable[[Callable[..., Figure]], Demo]:

@@ -17,13 +17,32 @@ _renderer = lru_cache(maxsize=4)(RendererAgg)
 
 
 def data_uri(fig: Figure, dpi: int) -> str:
-    """Render a figure as WebP. Cutting it to a palette, which suits plots, halves its weight."""
+    return encode(render(fig, dpi))
+
+
+def render(fig: Figure, dpi: int) -> Image.Image:
     fig.set_dpi(dpi)
     size = FigureCanvasAgg(fig).get_width_height()
     renderer = _renderer(*size, dpi)
     renderer.clear()
     fig.draw(renderer)
-    picture = Image.frombuffer("RGBA", size, renderer.buffer_rgba()).convert("RGB")
+    return Image.frombuffer("RGBA", size, renderer.buffer_rgba()).convert("RGB")
+
+
+def is_cut_off(fig: Figure, picture: Image.Image) -> bool:
+    """Whether a rendered figure has ink on its edge, or the label of an axis beyond it."""
+    width, height = picture.size
+    edges = [(0, 0, 1, height), (width - 1, 0, width, height), (0, 0, width, 1)]
+    edges.append((0, height - 1, width, height))
+    if any(len(picture.crop(edge).getcolors(width + height) or []) > 1 for edge in edges):
+        return True
+    # Drawing has set each label's distance from the edge, in pixels.
+    lefts = [axes.yaxis.label.get_position()[0] for axes in fig.axes if axes.get_ylabel()]
+    return any(left < 1 for left in lefts)
+
+
+def encode(picture: Image.Image) -> str:
+    """Return WebP as a data URI. Cutting it to a palette, which suits plots, halves its weight."""
     encoded = io.BytesIO()
     reduced = picture.quantize(128, method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     # Averaging within a palette entry leaves the white background slightly grey.

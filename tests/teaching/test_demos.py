@@ -1,7 +1,11 @@
+import base64
+import io
 import json
 import re
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import qlib
 from qlib.teaching import Choice, Slider, demo, figure
@@ -55,6 +59,24 @@ def test_a_projector_gets_a_finer_picture():
     assert line.frame((1, 0), dpi=220) in box.children[-1].value
     assert line.frame((1, 0)) not in box.children[-1].value
     assert "qlib-live-demo" in style.value
+
+
+@pytest.mark.parametrize("label", ["12.5", "1,000,000"])
+def test_a_frame_with_wider_labels_than_the_first_is_not_cut_off(label):
+    def draw(tick):
+        fig, ax = figure(height=1.5)
+        ax.set_yticks([0.5], [tick])
+        ax.set_ylabel("customers", color="red")
+        return fig
+
+    ticks = demo("Demo 1. Ticks.", alt="Ticks.", tick=Choice("Tick", ["1", label]))(draw)
+
+    def red_ink(position):
+        webp = base64.b64decode(ticks.frame(position).partition(",")[2])
+        pixels = np.asarray(Image.open(io.BytesIO(webp)).convert("RGB"), dtype=int)
+        return (pixels[..., 0] - pixels[..., 1]).sum()
+
+    assert red_ink((1,)) == pytest.approx(red_ink((0,)), rel=0.05)
 
 
 def test_text_stays_text():
