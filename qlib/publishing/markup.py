@@ -1,6 +1,7 @@
 """Dress a notebook of plain Markdown for the HTML book: boxes, folds, marks and links."""
 
 import copy
+import itertools
 import re
 from collections import defaultdict
 from html import escape
@@ -176,10 +177,20 @@ def _dress_code(chapter: Chapter, cell: NotebookNode) -> None:
     ):
         tags.append("only-checks")
     if records and "hide-cell" in tags and "mystnb" not in cell.metadata:
-        equations = dict.fromkeys(record["equation"] for record in records if "equation" in record)
-        numbers = [f"({equation})" for equation in equations]
-        subjects = [f"{numbers[0]} to {numbers[-1]}"] if len(numbers) > 2 else numbers
+        checked = {record["equation"] for record in records if "equation" in record}
+        subjects = _ranges([display.number for display in chapter.displays], checked)
         if any("phrase" in record for record in records):
             subjects.append("the numbers")
-        prompt = f"Show the check of {' and '.join(subjects)}"
+        listed = " and ".join(filter(None, [", ".join(subjects[:-1]), *subjects[-1:]]))
+        prompt = f"Show the check of {listed}"
         cell.metadata["mystnb"] = {"code_prompt_show": prompt, "code_prompt_hide": "Hide the check"}
+
+
+def _ranges(numbers: list[str | None], chosen: set[str]) -> list[str]:
+    """Name the chosen displays in the page's order, and three or more in a row by their ends."""
+    ranges = []
+    for is_chosen, run in itertools.groupby(filter(None, numbers), key=chosen.__contains__):
+        names = [f"({number})" for number in run]
+        if is_chosen:
+            ranges += [f"{names[0]} to {names[-1]}"] if len(names) > 2 else names
+    return ranges

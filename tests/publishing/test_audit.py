@@ -5,6 +5,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 from qlib.publishing.audit import faults
 from qlib.publishing.chapter import Chapter
+from qlib.publishing.markup import dress
 from qlib.publishing.tables import formula_table
 
 
@@ -90,6 +91,17 @@ def test_a_phrase_stands_once_in_its_own_section():
     assert audit("# One\n\nA buffer of\n55.", check, "## Two\n\nAlso of 55.") == ""
     assert "says 2 times" in audit("One of 55.", check, "Another of 55.")
     assert "does not say" in audit("# One\n\nof 55", "## Two", check)
+
+
+def test_a_folded_check_names_its_displays_in_the_order_of_the_page():
+    page = new_markdown_cell("\n\n".join(rf"$$x = 1 \tag{{1.{n}}}$$" for n in range(1, 7)))
+    outputs = [
+        new_output("display_data", metadata={"qlib": formula(f"1.{n}")}) for n in (4, 6, 5, 1)
+    ]
+    check = new_code_cell(outputs=outputs, metadata={"tags": ["hide-cell"]})
+    dressed = dress(Chapter("mine", new_notebook(cells=[page, check])), {})
+    prompt = dressed.cells[-1].metadata["mystnb"]["code_prompt_show"]
+    assert prompt == "Show the check of (1.1) and (1.4) to (1.6)"
 
 
 @pytest.mark.parametrize("form", ["$$%s$$", r"\begin{equation*}%s\end{equation*}"])
