@@ -11,10 +11,12 @@ from qlib.publishing.sources import book_sources, chapter_number
 GLOSSARY = "book/glossary.md"
 PLACE = "% The index goes here."
 MOST_MENTIONS = 4  # sections listed for a term, beside those that define it
+OTHER_SENSES = re.compile(r"\b(batch jobs?|consistent with|no demand|a lag of one job)\b")
 
 
 class Section(NamedTuple):
     link: str
+    title: str
     text: str
 
 
@@ -32,11 +34,13 @@ def index_of_terms(book: Path, chapters: Sequence[Chapter]) -> str:
 
 def _links(term: str, sections: Sequence[Section]) -> list[str]:
     """Link to the sections that define a term, in bold, and to those that mention it most."""
-    names = "|".join(re.escape(name) for name in re.split(r" \(|\)|, ", term) if name)
-    mention = re.compile(rf"\b({names})s?\b", re.IGNORECASE)
-    in_bold = re.compile(rf"\*\*(Result [\d.]+ (The )?)?({names})s?\.?\*\*", re.IGNORECASE)
+    names = "|".join(_pattern(name) for name in re.split(r" \(|\)|, ", term) if name)
+    mention = re.compile(rf"(?<![\w-])({names})\b")
+    in_bold = re.compile(rf"\*\*(Result [\d.]+ (The )?)?({names})\.?\*\*")
+    as_title = re.compile(rf"(The )?({names})")
 
     defining = [section for section in sections if in_bold.search(section.text)]
+    defining = defining or [section for section in sections if as_title.fullmatch(section.title)]
     mentions = {section: len(mention.findall(section.text)) for section in sections}
     others = [section for section in sections if mentions[section] and section not in defining]
     others.sort(key=lambda section: -mentions[section])
@@ -48,6 +52,11 @@ def _links(term: str, sections: Sequence[Section]) -> list[str]:
         elif section in others[:MOST_MENTIONS]:
             links.append(section.link)
     return links
+
+
+def _pattern(name: str) -> str:
+    """Match a name or its plural. An acronym keeps its capitals, since a MAP is not a map."""
+    return f"{re.escape(name)}s?" if name.isupper() else f"(?i:{re.escape(name)}(?:e?s)?)"
 
 
 def _sections(chapter: Chapter) -> Iterator[Section]:
@@ -66,4 +75,4 @@ def _sections(chapter: Chapter) -> Iterator[Section]:
         else:
             anchor = re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-")
             link = f"[{label}. {title}](../{chapter.name}.ipynb#{anchor})"
-        yield Section(link, f"{title} {text}")
+        yield Section(link, title, OTHER_SENSES.sub("", f"{title} {text}"))

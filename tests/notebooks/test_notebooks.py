@@ -13,6 +13,7 @@ import qlib
 from qlib.publishing import links
 from qlib.publishing.audit import faults
 from qlib.publishing.chapter import Chapter, box_of, prose_of, settings
+from qlib.publishing.index import index_of_terms
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
@@ -70,6 +71,15 @@ def test_is_plain_markdown(path):
     assert (
         re.findall(r"(?m)^(?:```|:::)+\{|\{[a-z:]+\}`|^\([\w-]+\)=$", text(path, "markdown")) == []
     )
+
+
+def test_the_index_leads_to_a_term_and_not_to_its_other_senses():
+    chapters = [Chapter(f"notebooks/{path.stem}", stored(path)) for path in NOTEBOOKS]
+    entries = dict(re.findall(r"(.+)\n: (.+)", index_of_terms(ROOT, chapters)))
+    assert "**[6. Cutting planes]" in entries["cutting plane"]
+    assert "**[1. Batches]" in entries["batch"] and "[2. " not in entries["batch"]
+    assert "[0. " not in entries["MMPP (MAP)"]  # the primer speaks of a map of the methods
+    assert "[7. " not in entries["consistent"]
 
 
 def test_every_chapter_is_strict():
