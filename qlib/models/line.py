@@ -45,8 +45,8 @@ class Line:
 
     .. math::
 
-        T_{i,j} = \\max\\bigl(\\max(T_{i-1,j},\\, T_{i,j-1}) + S_{i,j},\\;
-        T_{i+1,\\,j-K_{i+1}}\\bigr).
+        T_{i,j} = \\max\\bigl(& \\max(T_{i-1,j},\\, T_{i,j-1}) + S_{i,j}, \\\\
+        & T_{i+1,\\,j-K_{i+1}}\\bigr).
 
     Parameters
     ----------

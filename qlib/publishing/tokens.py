@@ -127,10 +127,15 @@ def _scripts(pending: list[str]) -> list[str]:
 
 
 def _join_lines(tokens: list[str]) -> list[str]:
-    """A break beside an operator continues the formula. Any other separates two formulas."""
+    """A break beside an operator, or between arguments, continues the formula.
+
+    Any other separates two formulas.
+    """
     joined: list[str] = []
     for token in tokens:
         if token == BREAK and (not joined or joined[-1] in OPERATORS or joined[-1] == BREAK):
+            continue
+        if token == BREAK and joined[-1] == "," and joined.count("(") > joined.count(")"):
             continue
         if token in OPERATORS and joined[-1:] == [BREAK]:
             joined.pop()

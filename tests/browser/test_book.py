@@ -22,10 +22,16 @@ RAW_TEX = r"""() => {
     return article.textContent.match(/.{0,30}(\$|\\[a-zA-Z(\[]).{0,30}/g) || [];
 }"""
 
-# Displays that would have to be scrolled sideways.
-CUT_OFF = """() => [...document.querySelectorAll("article div.math")]
-    .filter((display) => display.scrollWidth > display.clientWidth + 1)
-    .map((display) => display.textContent)"""
+# Formulas that would have to be scrolled sideways, with those of the solutions unfolded.
+CUT_OFF = """() => {
+    document.querySelectorAll("details").forEach((fold) => (fold.open = true));
+    for (const fold of document.querySelectorAll(".toggle-hidden")) {
+        fold.classList.remove("toggle-hidden");
+    }
+    return [...document.querySelectorAll("article .math, article div.math mjx-container")]
+        .filter((display) => display.scrollWidth > display.clientWidth + 1)
+        .map((display) => display.textContent);
+}"""
 
 # The controls that show some picture twice. It fails if a picture cannot be decoded.
 REPEATED_FRAMES = """async () => {
@@ -83,6 +89,12 @@ def test_page_is_whole_offline_and_fits_a_phone(read, name):
     assert page.evaluate(CUT_OFF) == []
     assert (opened.outside, opened.errors) == ([], [])
     assert (ROOT / "_build" / "html" / f"{name}.html").stat().st_size < 5e6
+
+
+def test_a_display_too_wide_for_a_phone_would_be_noticed(read):
+    page = read("book/formulas", **PHONE).page
+    page.evaluate("document.querySelector('article div.math mjx-math').style.fontSize = '100px'")
+    assert page.evaluate(CUT_OFF)
 
 
 @pytest.mark.parametrize("name", CHAPTERS)

@@ -59,6 +59,7 @@ def value_of(latex):
         (r"\lim_{s \to 0} H^*(s)", sp.Limit(H(s), s, 0)),
         (r"\underbrace{a + x}_{\text{both}} s", (a + x) * s),
         (r"\begin{aligned} {} & a \\ & \quad - x. \end{aligned}", a - x),
+        (r"\begin{aligned} \max( & a, \\ & x). \end{aligned}", sp.Max(a, x)),
         (
             r"\begin{cases} a, & n \le 2, \\ x & \text{otherwise}. \end{cases}",
             sp.Piecewise((a, n <= 2), (x, True)),
