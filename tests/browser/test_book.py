@@ -28,9 +28,11 @@ CUT_OFF = """() => {
     for (const fold of document.querySelectorAll(".toggle-hidden")) {
         fold.classList.remove("toggle-hidden");
     }
-    return [...document.querySelectorAll("article .math, article div.math mjx-container")]
-        .filter((display) => display.scrollWidth > display.clientWidth + 1)
-        .map((display) => display.textContent);
+    const displays = [...document.querySelectorAll("div.math, div.math mjx-container")]
+        .filter((display) => display.scrollWidth > display.clientWidth + 1);
+    const inText = [...document.querySelectorAll("p span.math mjx-math")]
+        .filter((formula) => formula.offsetWidth > formula.closest("p").offsetWidth + 1);
+    return [...displays, ...inText].map((formula) => formula.parentElement.textContent);
 }"""
 
 # The controls that show some picture twice. It fails if a picture cannot be decoded.
@@ -91,10 +93,14 @@ def test_page_is_whole_offline_and_fits_a_phone(read, name):
     assert (ROOT / "_build" / "html" / f"{name}.html").stat().st_size < 5e6
 
 
-def test_a_display_too_wide_for_a_phone_would_be_noticed(read):
+def test_a_formula_too_wide_for_a_phone_would_be_noticed(read):
     page = read("book/formulas", **PHONE).page
-    page.evaluate("document.querySelector('article div.math mjx-math').style.fontSize = '100px'")
-    assert page.evaluate(CUT_OFF)
+    for kind in ("div.math", "p span.math"):
+        formula = page.locator(f"article {kind} mjx-math").first
+        formula.evaluate("(one) => one.style.fontSize = '1000px'")
+        assert page.evaluate(CUT_OFF)
+        formula.evaluate("(one) => one.style.fontSize = '10px'")
+        assert not page.evaluate(CUT_OFF)
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
