@@ -1,6 +1,5 @@
 """What a reader waits for: the import, a demo's redraw, and a report on a log."""
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import row, timed
+from benchmarks.processes import PRINT_PEAK_BYTES
 from qlib.publishing.sources import book_sources
 from qlib.teaching.catalogue import DemoSource, find_demos
 
@@ -58,8 +58,9 @@ def reports() -> None:
             command = [sys.executable, "-m", "qlib", "report", str(path), "--force", "-o", "r.html"]
             run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
             row(f"A report on {name} rows", timed(run, rounds=2)[0].seconds, "s", most=most)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    row("its peak memory", peak / 1024, "MB", most=999)
+        program = f"from qlib.cli import main\nmain({command[3:]!r})\n{PRINT_PEAK_BYTES}"
+        said = subprocess.check_output([sys.executable, "-c", program], cwd=folder)
+    row("its peak memory", int(said.split()[-1]) / 1e6, "MB", most=999)
 
 
 def _write_log(path: Path, rows: int, days: int) -> Path:
