@@ -31,7 +31,7 @@ from qlib.simulation.station.event_loop_engine import EventLoopEngine
 from qlib.simulation.station.record import Record, joined
 from qlib.simulation.station.recursion_engine import RecursionEngine
 from qlib.simulation.station.source import Source, hidden_events, ties_of
-from qlib.simulation.station.tally import Tally, merge, spell_tally, tallies
+from qlib.simulation.station.tally import Tally, compacted, merge, spell_tally, tallies
 from qlib.simulation.station.time_step import TickEngine
 
 # These start afresh whenever an arrival finds the system empty.
@@ -182,7 +182,7 @@ def _refuse_starvation(classes: list[int], blocks: list[Tally]) -> None:
 def _add_to(parts: list[Tally], piece: Tally) -> None:
     parts.append(piece)
     if len(parts) > 16:  # so that memory does not grow with the length of a block
-        parts[:] = [merge(parts)]
+        parts[:] = [compacted(merge(parts))]
 
 
 def _engine(plan: Plan[Queue], source: Source) -> Engine:

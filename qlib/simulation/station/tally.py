@@ -13,7 +13,9 @@ from qlib.simulation.output import totals as total
 from qlib.simulation.output.thinning import evenly_spread
 from qlib.simulation.output.totals import Occupancy, merge_occupancy
 from qlib.simulation.station.event_loop_engine import Spell
-from qlib.simulation.station.record import LOST, SERVED, Count, Record, Stretch
+from qlib.simulation.station.record import LOST, SERVED, Count, Record, Stretch, joined
+
+SMALL_SAMPLE = 1024
 
 
 class Tally(NamedTuple):
@@ -74,6 +76,13 @@ def merge(parts: Sequence[Tally]) -> Tally:
         occupancy=merge_occupancy([part.occupancy for part in parts]),
         sample=[piece for part in parts for piece in part.sample],
     )
+
+
+def compacted(tally: Tally) -> Tally:
+    """Join the small pieces of the sample, whose overhead would outweigh their customers."""
+    small = [piece for piece in tally.sample if len(piece.wait) < SMALL_SAMPLE]
+    large = [piece for piece in tally.sample if len(piece.wait) >= SMALL_SAMPLE]
+    return tally._replace(sample=[*large, joined(small)] if small else large)
 
 
 def spell_tally(spell: Spell, keep: float) -> Tally:
