@@ -158,6 +158,7 @@ class _Run(NamedTuple):
 def _fresh_run(line: Line, n: int, root: Root, bounds: Bounds, index: int, meter: Meter) -> _Run:
     # Replication 0 is the run that allocate_work used.
     draws = FixedDraws.draw(line, n, root, replication=index + 1)
+    meter.update(0)  # a chance to stop
     passes = minimize_finish(draws, bounds, "level", TOLERANCE, Meter(stop=meter.stop))
     z = max(one.z for one in passes)  # at most min T(theta), so the shortfall errs on the safe side
 

@@ -222,7 +222,9 @@ class _Study:
         (initial,) = self.initial
         source = Source(self.queue, self.root, replication, at_any_instant=True)
         engine = RecursionEngine.of(self.queue, source, self.ties, origin=self.times[0])
-        record = engine.advance(self.clocks[0].arrivals(source, initial), initial).record
+        arrivals = self.clocks[0].arrivals(source, initial)
+        meter.update(0)
+        record = engine.advance(arrivals, initial).record
         meter.update(0)
         day = Day([record.select(slice(initial, None))])
         if not with_totals:
@@ -231,5 +233,5 @@ class _Study:
         if isinstance(on_duty, ServerSchedule):
             on_duty = on_duty.mean_between(self.times)
         edges = self.times - self.times[0]
-        totals = totals_from_record(record, initial, edges, on_duty, self._rounding)
+        totals = totals_from_record(record, initial, edges, on_duty, self._rounding, meter)
         return day._replace(totals=totals[None])
