@@ -187,9 +187,10 @@ def _dress_code(chapter: Chapter, cell: NotebookNode) -> None:
 
 
 def _ranges(numbers: list[str | None], chosen: set[str]) -> list[str]:
-    """Name the chosen displays in the page's order, and three or more in a row by their ends."""
+    """Name the chosen displays in order, and three or more in a row by their ends."""
+    in_order = sorted(filter(None, numbers), key=lambda n: list(map(int, re.findall(r"\d+", n))))
     ranges = []
-    for is_chosen, run in itertools.groupby(filter(None, numbers), key=chosen.__contains__):
+    for is_chosen, run in itertools.groupby(in_order, key=chosen.__contains__):
         names = [f"({number})" for number in run]
         if is_chosen:
             ranges += [f"{names[0]} to {names[-1]}"] if len(names) > 2 else names

@@ -93,7 +93,7 @@ def test_a_phrase_stands_once_in_its_own_section():
     assert "does not say" in audit("# One\n\nof 55", "## Two", check)
 
 
-def test_a_folded_check_names_its_displays_in_the_order_of_the_page():
+def test_a_folded_check_names_its_displays_in_order():
     page = new_markdown_cell("\n\n".join(rf"$$x = 1 \tag{{1.{n}}}$$" for n in range(1, 7)))
     outputs = [
         new_output("display_data", metadata={"qlib": formula(f"1.{n}")}) for n in (4, 6, 5, 1)
