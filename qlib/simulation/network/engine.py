@@ -204,9 +204,8 @@ class NetworkEngine:
         self._state.used[key] = 0
 
     def _refill(self) -> None:
-        used_up = (self._state.used == self._state.draws.shape[-1]).nonzero()
-        for key in zip(*(axis.tolist() for axis in used_up), strict=True):
-            self._draw(key)
+        for key in np.argwhere(self._state.used == self._state.draws.shape[-1]).tolist():
+            self._draw(tuple(key))
         self._state.clock["out_of_draws"] = False
 
     def _grow(self, extra: int) -> None:

@@ -233,5 +233,5 @@ class _Study:
         if isinstance(on_duty, ServerSchedule):
             on_duty = on_duty.mean_between(self.times)
         edges = self.times - self.times[0]
-        totals = totals_from_record(record, initial, edges, on_duty, self._rounding, meter)
+        totals = totals_from_record(record, initial, edges, on_duty, self._rounding)
         return day._replace(totals=totals[None])

@@ -6,7 +6,6 @@ import numpy as np
 
 from qlib._validate import Floats, Ints
 from qlib.simulation.output import totals as total
-from qlib.simulation.parallel import Meter
 from qlib.simulation.station.event_loop_engine import EventLoopEngine
 from qlib.simulation.station.record import LOST, SERVED, Record, joined
 from qlib.simulation.station.tally import customer_totals, with_integrals
@@ -22,12 +21,7 @@ def totals_by_arrival(arrivals: Record, edges: Floats) -> Floats:
 
 
 def totals_from_record(
-    record: Record,
-    initial: int,
-    edges: Floats,
-    on_duty: float | Floats,
-    rounding: float,
-    meter: Meter,
+    record: Record, initial: int, edges: Floats, on_duty: float | Floats, rounding: float
 ) -> Floats:
     """Where no service is interrupted, the customers' own times give every total."""
     totals = totals_by_arrival(record.select(slice(initial, None)), edges - rounding)
@@ -38,9 +32,7 @@ def totals_from_record(
     departure = start + record.service[served]
 
     waiting = _time_by_period(record.arrival[admitted], leaves_line[admitted], edges)
-    meter.update(0)  # a chance to stop
     serving = _time_by_period(start, departure, edges)
-    meter.update(0)
     totals[:, total.TIME] = np.diff(edges)
     leaves_in = _period_of(departure, edges - rounding)
     totals[:, total.SERVED] = np.bincount(leaves_in, None, len(edges))[:-1]
