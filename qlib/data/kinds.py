@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from qlib._validate import Bools, Floats, Ints
+from qlib._words import in_words
 from qlib.data.log import DAY, Log
 from qlib.data.periods import Periods
 from qlib.errors import ModelError
@@ -172,12 +173,7 @@ def _group_name(group: list[int], log: Log) -> str:
     group = sorted(group, key=lambda day: (day - first) % 7)
     in_a_row = len(group) > 2 and (group[-1] - first) % 7 == len(group) - 1
     names = [WEEKDAYS[day] if known else str(day + 1) for day in group]
-    if in_a_row:
-        text = f"{names[0]} to {names[-1]}"
-    elif len(names) > 1:
-        text = f"{', '.join(names[:-1])} and {names[-1]}"
-    else:
-        text = names[0]
+    text = f"{names[0]} to {names[-1]}" if in_a_row else in_words(names)
     return text if known else f"day {text} of each week"
 
 

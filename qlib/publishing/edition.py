@@ -18,6 +18,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx_external_toc.api import FileItem
 
+from qlib._words import in_words
 from qlib.publishing import solutions
 from qlib.publishing.sources import book_sources, chapter_number
 
@@ -119,10 +120,8 @@ class UnlinkAbsentPages(SphinxPostTransform):
 def _in_words(chapters: list[int]) -> str:
     if not chapters:
         return "none of the chapters"
-    *others, last = chapters
-    if not others:
-        return f"chapter {last}"
-    return f"chapters {', '.join(map(str, others))} and {last}"
+    noun = "chapter" if len(chapters) == 1 else "chapters"
+    return f"{noun} {in_words(chapters)}"
 
 
 def _absent_pages(env: BuildEnvironment) -> dict[str, Path]:

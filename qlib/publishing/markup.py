@@ -9,6 +9,7 @@ from html import escape
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
+from qlib._words import in_words
 from qlib.publishing import links
 from qlib.publishing.chapter import (
     Chapter,
@@ -181,8 +182,7 @@ def _dress_code(chapter: Chapter, cell: NotebookNode) -> None:
         subjects = _ranges([display.number for display in chapter.displays], checked)
         if any("phrase" in record for record in records):
             subjects.append("the numbers")
-        listed = " and ".join(filter(None, [", ".join(subjects[:-1]), *subjects[-1:]]))
-        prompt = f"Show the check of {listed}"
+        prompt = f"Show the check of {in_words(subjects)}"
         cell.metadata["mystnb"] = {"code_prompt_show": prompt, "code_prompt_hide": "Hide the check"}
 
 
