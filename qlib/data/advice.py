@@ -16,7 +16,7 @@ from qlib.data.periods import Periods
 from qlib.data.recorded import Recorded
 from qlib.data.schedules import DaySchedule, Planner, WhatIf
 from qlib.models.servers import ServerSchedule
-from qlib.optimization.staffing import Staffing
+from qlib.optimization.staffing import Staffing, with_shrinkage
 from qlib.results.estimate import Estimate
 from qlib.simulation.output.diagnostics.events import Tail
 from qlib.simulation.output.intervals import ratio
@@ -139,7 +139,7 @@ class Adviser:
             "high": np.where(simulated > 0, level.high, np.nan),
             "replay": self._replayed_levels(plan.days, plan.replayed),
             "open": plan.open,
-            "rostered": schedules.rostered(servers, self.question.shrinkage),
+            "rostered": with_shrinkage(servers, self.question.shrinkage),
             "what_if_servers": plan.what_if_servers * plan.open,
             "Wq": per(trial.wait.sum(axis=0), simulated),
             "abandonment": per(trial.gave_up.sum(axis=0), simulated),

@@ -182,10 +182,6 @@ def _short_periods(in_time: Floats, arrived: Ints, share: float) -> Bools:
     return short
 
 
-def rostered(servers: Ints, shrinkage: float) -> Ints:
-    return np.ceil(servers / (1 - shrinkage) - 1e-9).astype(np.int64)
-
-
 def bad_day_level(totals: Totals) -> float:
     levels = performance.per(totals.in_time.sum(axis=1), totals.arrived.sum(axis=1))
     return float(np.nanquantile(levels, 0.1)) if len(levels) >= 10 else math.nan

@@ -78,7 +78,7 @@ class Staffing(TableDisplay):
     @property
     def rostered(self) -> Ints:
         """How many to roster, which is `servers` over 1 - `shrinkage`, rounded up."""
-        return np.ceil(self.servers / (1 - self.shrinkage) - 1e-9).astype(np.int64)
+        return with_shrinkage(self.servers, self.shrinkage)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a pandas DataFrame with a row for each period."""
@@ -216,3 +216,7 @@ def _shortfalls(level: Estimate, edges: Floats, share: float, days: int) -> tupl
             "raise replications"
         )
     return tuple(notes)
+
+
+def with_shrinkage(servers: Ints, shrinkage: float) -> Ints:
+    return np.ceil(servers / (1 - shrinkage) - 1e-9).astype(np.int64)
