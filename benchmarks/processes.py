@@ -39,16 +39,19 @@ LENGTHS = {
 
 def memory() -> None:
     for name, (model, short, long) in LENGTHS.items():
-        _peak_megabytes(model, 10**5)  # compiling takes memory too, so do it beforehand
-        peak = _peak_megabytes(model, 10**short)
+        _peak_of_a_run(model, 10**5)  # compiling takes memory too, so do it beforehand
+        peak = _peak_of_a_run(model, 10**short)
         row(f"Peak memory for {name}, 10^{short} customers", peak, "MB")
-        row(f"for 10^{long}, over that", _peak_megabytes(model, 10**long) / peak, "times", most=1.1)
+        row(f"for 10^{long}, over that", _peak_of_a_run(model, 10**long) / peak, "times", most=1.1)
 
 
-def _peak_megabytes(model: str, customers: int) -> float:
-    program = f"{MODELS}\nqlib.simulate({model}, {customers}, rng=1, progress=False)"
+def _peak_of_a_run(model: str, customers: int) -> float:
+    return peak_megabytes(f"{MODELS}\nqlib.simulate({model}, {customers}, rng=1, progress=False)")
+
+
+def peak_megabytes(program: str, folder: str | None = None) -> float:
     command = [sys.executable, "-W", "ignore", "-c", program + PRINT_PEAK_BYTES]
-    return int(subprocess.check_output(command)) / 1e6
+    return int(subprocess.check_output(command, cwd=folder).split()[-1]) / 1e6
 
 
 SIMULATIONS = [f"qlib.simulate({model}, n)" for model in ("DESK", "LINE", "RING")]

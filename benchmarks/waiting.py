@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import row, timed
-from benchmarks.processes import PRINT_PEAK_BYTES
+from benchmarks.processes import peak_megabytes
 from qlib.publishing.sources import book_sources
 from qlib.teaching.catalogue import DemoSource, find_demos
 
@@ -55,12 +55,12 @@ def reports() -> None:
         small = _write_log(Path(folder, "small.csv"), rows=300, days=1)
         large = _write_log(Path(folder, "large.csv"), rows=10**6, days=60)
         for name, path, most in [("300", small, 4), ("a million", large, 15)]:
-            command = [sys.executable, "-m", "qlib", "report", str(path), "--force", "-o", "r.html"]
+            arguments = ["report", str(path), "--force", "-o", "r.html"]
+            command = [sys.executable, "-m", "qlib", *arguments]
             run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
             row(f"A report on {name} rows", timed(run, rounds=2)[0].seconds, "s", most=most)
-        program = f"from qlib.cli import main\nmain({command[3:]!r})\n{PRINT_PEAK_BYTES}"
-        said = subprocess.check_output([sys.executable, "-c", program], cwd=folder)
-    row("its peak memory", int(said.split()[-1]) / 1e6, "MB", most=999)
+        peak = peak_megabytes(f"from qlib.cli import main\nmain({arguments!r})", folder)
+    row("its peak memory", peak, "MB", most=999)
 
 
 def _write_log(path: Path, rows: int, days: int) -> Path:
