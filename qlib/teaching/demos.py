@@ -15,8 +15,16 @@ from PIL.Image import Image
 from qlib import _validate as validate
 from qlib import limits
 from qlib.errors import ModelError
-from qlib.teaching import figures
-from qlib.teaching.figures import Still, caption_tag, data_uri, image_tag, show
+from qlib.teaching.figures import (
+    Still,
+    caption_tag,
+    data_uri,
+    encode,
+    image_tag,
+    is_cut_off,
+    render,
+    show,
+)
 
 if TYPE_CHECKING:
     import ipywidgets
@@ -184,7 +192,7 @@ class Demo:
         if (position, dpi) not in self._frames:
             pairs = zip(self.controls.items(), position, strict=True)
             fig = self(**{name: control.values[index] for (name, control), index in pairs})
-            self._frames[position, dpi] = figures.encode(_render_like(self._opening, fig, dpi))
+            self._frames[position, dpi] = encode(_render_like(self._opening, fig, dpi))
         return self._frames[position, dpi]
 
     def _ipython_display_(self) -> None:
@@ -220,16 +228,16 @@ def _render_like(opening: Figure, fig: Figure, dpi: int) -> Image:
     """
     own_layout = fig.get_layout_engine()
     if len(fig.axes) != len(opening.axes):
-        return figures.render(fig, dpi)
+        return render(fig, dpi)
     fig.set_layout_engine("none")
     for axes, model in zip(fig.axes, opening.axes, strict=True):
         in_layout = axes.get_in_layout()
         axes.set_position(model.get_position())
         axes.set_in_layout(in_layout)
-    picture = figures.render(fig, dpi)
-    if own_layout and figures.is_cut_off(fig, picture):
+    picture = render(fig, dpi)
+    if own_layout and is_cut_off(fig, picture):
         fig.set_layout_engine(own_layout)
-        return figures.render(fig, dpi)
+        return render(fig, dpi)
     return picture
 
 
